@@ -64,12 +64,17 @@ class Book:
     def read(self, name):
         return (self.folder / "_build" / "html" / name).read_text(encoding="utf-8")
 
-    def build(self):
+    def start(self):
         self.write("_config.yml", yaml.safe_dump(self.config))
         command = [sys.executable, "-m", "tightness.monograph.book"]
         env = os.environ | {"PYTHONPATH": str(self.folder)}
-        run = subprocess.run(command, cwd=self.folder, env=env, capture_output=True, text=True)
-        return run.returncode, run.stdout + run.stderr
+        streams = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, "text": True}
+        return subprocess.Popen(command, cwd=self.folder, env=env, **streams)
+
+    def build(self):
+        with self.start() as process:
+            log = process.stdout.read()
+        return process.returncode, log
 
 
 @pytest.fixture
@@ -117,6 +122,15 @@ def test_a_warning_in_a_cell_fails_the_build(book):
     )
     code, log = book.build()
     assert code != 0 and "a cell wrote a warning" in log
+
+
+def test_a_build_that_is_killed_leaves_no_kernel_running(book):
+    cell = f"import os, time; os.kill(int(open('{book.folder}/pid').read()), 9); time.sleep(300)"
+    book.write("page.md", PAGE.replace('glue("twice"', f'{cell}\nglue("twice"'))
+    with book.start() as process:
+        book.write("pid", str(process.pid))
+        process.communicate(timeout=120)  # the output stays open while a kernel lives
+    assert process.returncode == -9
 
 
 def test_a_broken_reference_fails_the_build_twice(book):

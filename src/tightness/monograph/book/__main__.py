@@ -3,66 +3,12 @@
 from __future__ import annotations
 
 import argparse
-import shutil
-import subprocess
+import atexit
+import gc
 import sys
 from pathlib import Path
 
-import yaml
-from jupyter_cache import get_cache
-from jupyter_cache.base import CacheBundleIn
-from sphinx_external_toc.parsing import parse_toc_yaml
-
-from tightness.monograph.book import execution, printing
-
-
-def pages() -> list[Path]:
-    """The source of every page, in reading order."""
-    return [Path(f"{name}.md") for name in parse_toc_yaml("_toc.yml")]
-
-
-def build(output: Path, builder: str = "html", chapter: Path | None = None) -> int:
-    """Run the notebooks afresh, render them into ``output/_build``, and return the exit code.
-
-    With ``chapter``, only that page is rendered, and its links to other pages are left open.
-    """
-    built = output / "_build"
-    work = built / "run"
-    for stale in ("run", ".doctrees", "jupyter_execute", "html" if builder == "html" else "latex"):
-        shutil.rmtree(built / stale, ignore_errors=True)
-    work.mkdir(parents=True)
-
-    found = {path: execution.read(path) for path in ([chapter] if chapter else pages())}
-    notebooks = {path: notebook for path, notebook in found.items() if notebook is not None}
-    cache = get_cache(work / "cache")
-    for path in execution.run_all(notebooks, misprint=True):
-        bundle = CacheBundleIn(notebooks[path], str(path.resolve()))
-        cache.cache_notebook_bundle(bundle, check_validity=False, overwrite=True)
-
-    # The cache was empty a moment ago, so it holds this run and nothing older.
-    config = yaml.safe_load(Path("_config.yml").read_text(encoding="utf-8"))
-    config["execute"] |= {"execute_notebooks": "cache", "cache": str((work / "cache").resolve())}
-    options = ["--all", "--keep-going", "-W", "-q", "--builder", builder]
-    if chapter:
-        config["sphinx"]["config"] |= {"tightness_preview": True, "tightness_cover_thesis": False}
-        cited = [
-            {"file": path.with_suffix("").as_posix()}
-            for path in pages()
-            if path.stem == "bibliography"
-        ]
-        toc = {"format": "jb-book", "root": chapter.with_suffix("").as_posix(), "chapters": cited}
-        (work / "_toc.yml").write_text(yaml.safe_dump(toc), encoding="utf-8")
-        options += ["--toc", str((work / "_toc.yml").resolve())]
-    (work / "_config.yml").write_text(yaml.safe_dump(config), encoding="utf-8")
-    options += ["--config", str(work / "_config.yml"), "--path-output", str(output)]
-    start = f"{execution.SELDOM_COLLECT}; from jupyter_book.cli.main import main; main()"
-    jupyter_book = [sys.executable, "-c", start]
-    code = subprocess.run([*jupyter_book, "build", ".", *options], check=False).returncode
-    if code == 0 and builder == "pdflatex":
-        for fault in printing.faults(next((built / "latex").glob("*.log"))):
-            print(fault, file=sys.stderr)
-            code = 1
-    return code
+from tightness.monograph.book import kernels
 
 
 def main() -> int:
@@ -76,8 +22,15 @@ def main() -> int:
             parser.error(f"{chapter} is not a file; give a path such as book/pairwise/union.md")
         chapter = chapter.resolve().relative_to(Path.cwd().resolve())
         output = Path("_build", "chapters", "-".join(chapter.with_suffix("").parts[1:]))
+    gc.set_threshold(kernels.COLLECT_AFTER)
+    atexit.register(gc.freeze)  # or Sphinx's trees are taken apart node by node
+    if kernels.CAN_FORK:
+        kernels.preload()
+    from tightness.monograph.book import building, execution  # slow: load beside the preloading
+
     try:
-        return build(output, "pdflatex" if arguments.pdf else "html", chapter)
+        builder = "pdflatex" if arguments.pdf else "html"
+        return building.build(output, builder, chapter, fork=kernels.CAN_FORK)
     except execution.ChapterError as error:
         print(error, file=sys.stderr)
         return 1

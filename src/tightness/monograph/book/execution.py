@@ -16,17 +16,10 @@ from myst_nb.core.read import is_myst_markdown_notebook, read_myst_markdown_note
 from nbclient import NotebookClient
 from nbformat import NotebookNode
 
+from tightness.monograph.book import kernels
 from tightness.monograph.statement.misprints import SWITCH
 
 CELL_SECONDS = 900
-# Chapters already fill the cores, so linear algebra gets one thread each. The last setting
-# tells tqdm that nobody is watching.
-_ENVIRONMENT = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1", "TQDM_DISABLE": "1"}
-
-#: Put before a Python command. By default the collector walks every live object far too often
-#: for sympy's and Sphinx's large trees, and takes them apart one by one at exit.
-SELDOM_COLLECT = "import atexit, gc; gc.set_threshold(200_000); atexit.register(gc.freeze)"
-_KERNEL = f"{SELDOM_COLLECT}; from ipykernel.kernelapp import launch_new_instance as main; main()"
 
 
 class ChapterError(RuntimeError):
@@ -39,25 +32,24 @@ def read(path: Path) -> NotebookNode | None:
     return read_myst_markdown_notebook(text, path=path) if is_myst_markdown_notebook(text) else None
 
 
-def run(notebook: NotebookNode, python: str = sys.executable, misprint: bool = False) -> float:
+def run(
+    notebook: NotebookNode, python: str = sys.executable, misprint: bool = False, fork: bool = False
+) -> float:
     """Fill in the notebook's outputs with this interpreter, and return the seconds it took.
 
     With ``misprint``, each check of a printed statement is also tried on its misprints.
+    With ``fork``, the kernel is a copy of the interpreter that :func:`kernels.preload` started.
     """
     start = time.perf_counter()
     with tempfile.TemporaryDirectory() as folder, tempfile.TemporaryDirectory() as sockets:
         prose = [cell.source for cell in notebook.cells if cell.cell_type == "markdown"]
         Path(folder, "page.md").write_text("\n\n".join(prose), encoding="utf-8")  # checks read it
-        environment = os.environ | _ENVIRONMENT | {SWITCH: "1" * misprint}
+        environment = os.environ | kernels.ENVIRONMENT | {SWITCH: "1" * misprint}
         client = NotebookClient(notebook, timeout=CELL_SECONDS, record_timing=False)
         manager = client.create_kernel_manager()
         # Kernels that start together can pick the same free port, so they get socket files.
         manager.transport, manager.ip = "ipc", os.path.join(sockets, "kernel")
-        # Whichever kernel the user has registered as "python3" may belong to another environment.
-        manager.kernel_spec.argv = [  # type: ignore[union-attr]
-            *(python, "-c", _KERNEL, "-f", "{connection_file}"),
-            "--log-level=ERROR",
-        ]
+        kernels.configure(manager, python, fork)
         # The blocking form would leave an event loop open in this thread.
         asyncio.run(client.async_execute(cwd=folder, env=environment, cleanup_kc=True))
     for cell in notebook.cells:
@@ -68,14 +60,17 @@ def run(notebook: NotebookNode, python: str = sys.executable, misprint: bool = F
 
 
 def run_all(
-    notebooks: Mapping[Path, NotebookNode], python: str = sys.executable, misprint: bool = False
+    notebooks: Mapping[Path, NotebookNode],
+    python: str = sys.executable,
+    misprint: bool = False,
+    fork: bool = False,
 ) -> Iterator[Path]:
     """Run the notebooks and yield each path as it finishes. Raise at the end if any failed."""
     # A chapter with a long study says so in its metadata, and starts first.
     queue = sorted(notebooks, key=lambda path: not notebooks[path].metadata.get("long_study"))
     failures = []
     with ThreadPoolExecutor(joblib.cpu_count()) as pool:
-        jobs = {pool.submit(run, notebooks[path], python, misprint): path for path in queue}
+        jobs = {pool.submit(run, notebooks[path], python, misprint, fork): path for path in queue}
         for job in as_completed(jobs):
             if (error := job.exception()) is None:
                 print(f"ran {jobs[job]} in {job.result():.0f} s", flush=True)
