@@ -173,3 +173,14 @@ def test_a_check_must_read_its_statement_and_be_repeatable(page):
     once = iter([1, 2])
     with pytest.raises(ClaimError, match="no cases"):
         Claim("eq-double").exact("it holds", lambda s: [(s.value("e =", n=n), n + n) for n in once])
+
+
+def test_a_late_case_that_fails_any_second_run_catches_no_misprint(page):
+    first_run = iter([True])
+
+    def cases(shown):
+        yield from [(shown.value("e =", n=0), 0)] * 3  # blind to the factor
+        yield next(first_run, False), True
+
+    with pytest.raises(ClaimError, match="False == True is false"):
+        Claim("eq-double").exact("it holds", cases)

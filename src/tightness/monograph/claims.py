@@ -44,11 +44,13 @@ def _check(compare: Callable[..., Check]) -> Callable[..., None]:
         if not shown.read:
             raise ClaimError(f"{what}: the check reads no formula of {claim.anchor}")
 
-        def one_by_one(misprinted: Statement) -> None:
-            count = 0
+        def one_by_one(misprinted: Statement) -> Iterator[None]:
+            empty = True
             for case in cases(misprinted):
-                count += compare(claim, what, [case], *others, **options)["cases"]
-            if count == 0:
+                if compare(claim, what, [case], *others, **options)["cases"]:
+                    empty = False
+                    yield
+            if empty:
                 raise ClaimError("there are no cases to check")
 
         trial.run(shown.read, one_by_one)

@@ -5,8 +5,9 @@ from __future__ import annotations
 import os
 import re
 import warnings
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
+from itertools import islice
 from typing import Any
 
 from tightness.monograph.statement import tokens
@@ -65,19 +66,27 @@ class Trial:
     caught: set[Misprint] = field(default_factory=set)
     harmless: dict[Misprint, str] = field(default_factory=dict)
 
-    def run(self, read: Iterable[int], check: Callable[[Statement], None]) -> None:
-        """Try a check, which used these formulas, on each of their misprints still at large."""
+    def run(self, read: Iterable[int], check: Callable[[Statement], Iterator[None]]) -> None:
+        """Try a check, which used these formulas, on each of their misprints still at large.
+
+        The check yields after each case that passes.
+        """
         self.read |= (read := set(read))
         misprints = [slip for slip in self.at_large() if slip.formula in read]
         if not misprints or not os.environ.get(SWITCH):
             return
+        furthest = 0
         for misprint in misprints:
+            passed = 0
             try:
                 with warnings.catch_warnings(action="ignore"):
-                    check(Statement(misprint.source))
+                    for _ in check(Statement(misprint.source)):
+                        passed += 1
             except Exception:  # whatever it is, it would stop the build
                 self.caught.add(misprint)
-        check(Statement(self.source))  # a check that fails on any second run has caught nothing
+                furthest = max(furthest, passed)
+        # A case that fails on any second run has caught nothing, so the true statement gets one.
+        list(islice(check(Statement(self.source)), furthest + 1))
 
     def excuse(self, why: str, excerpt: str) -> None:
         """Set aside the misprints that bring this text about."""
