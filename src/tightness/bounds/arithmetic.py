@@ -37,7 +37,7 @@ def is_exact(array: Array) -> bool:
 def fractions(values: Any) -> Array:
     """The same numbers as an exact array."""
     array = np.asarray(values)
-    exact = [Fraction(entry) for entry in array.ravel().tolist()]
+    exact = [a if type(a) is Fraction else Fraction(a) for a in array.ravel().tolist()]
     return np.array(exact, dtype=object).reshape(array.shape)
 
 

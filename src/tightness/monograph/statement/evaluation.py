@@ -7,7 +7,7 @@ import inspect
 import itertools
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import sympy as sp
@@ -27,7 +27,7 @@ class Scope:
     definition: Callable[[Tree], tuple[Tree, Tree] | None]
 
     def given(self, letters: Mapping[str, Any]) -> Scope:
-        return replace(self, letters={**self.letters, **letters})
+        return Scope({**self.letters, **letters}, self.definition)
 
     def value(self, tree: Tree) -> Any:
         kind, *parts = tree

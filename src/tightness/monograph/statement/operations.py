@@ -18,6 +18,7 @@ from tightness.monograph.statement.parser import StatementError
 
 #: Floats that agree to this relative error count as equal in a relation.
 ROUNDING = 1e-9
+_EXACT = {int, Fraction}
 _COMPARISONS = {
     **{"=": operator.eq, "<": operator.lt, ">": operator.gt, r"\ne": operator.ne},
     **{r"\le": operator.le, r"\ge": operator.ge},
@@ -36,6 +37,8 @@ def _symbolic(*values: Any) -> bool:
 
 def _alike(*values: Any) -> list[Any]:
     """The values, with fractions as floats if they meet cvxpy or an array of floats."""
+    if _EXACT.issuperset(map(type, values)):
+        return list(values)
     if _cvxpy(*values) or any(isinstance(a, np.ndarray) and a.dtype == float for a in values):
         return [float(a) if isinstance(a, Fraction) else a for a in values]
     return list(values)
@@ -160,7 +163,7 @@ def relate(sign: str, a: Any, b: Any) -> Any:
             return [gap == gap.T, gap >> 0]
         least = np.linalg.eigvalsh(gap)[0]
         return bool(np.allclose(gap, gap.T) and least >= -ROUNDING * abs(gap).max())
-    if _cvxpy(a, b):
+    if {type(a), type(b)} <= _EXACT or _cvxpy(a, b):
         return _COMPARISONS[sign](a, b)
     if _symbolic(a, b) and (sp.sympify(a).free_symbols or sp.sympify(b).free_symbols):
         return sp.Rel(a, b, {"=": "=="}.get(sign, sign.lstrip("\\")), evaluate=False)
