@@ -11,6 +11,7 @@ from strategies import marginals, sides
 
 import tightness as tn
 from tightness import reference
+from tightness.bounds.pairwise import local_search
 from tightness.monograph.instances import TWELVE
 
 SIGN = {"upper": 1, "lower": -1}
@@ -45,6 +46,14 @@ def test_polynomial_bound_beats_the_ordered_bound_and_its_certificate_holds(p, k
     assert SIGN[side] * (tn.ordered_boros_prekopa(p, k, side) - bound.value) > 0.01 * bound.value
     assert (SIGN[side] * (bound.certificate.evaluate(c) - (c.sum(axis=1) >= k)) >= 0).all()
     assert tn.verify(bound)
+
+
+def test_an_open_bracket_on_few_variables_gets_the_best_law(monkeypatch):
+    monkeypatch.setattr(local_search, "accompany", lambda known, rounds: known)  # it finds nothing
+    p = TWELVE[:8]
+    bound = tn.polynomial_bound(p, 3)
+    sharp = reference.sharp_bound(p, reference.tail_weights(8, 3)).value
+    assert not bound.tight and bound.attained == pytest.approx(sharp, rel=1e-6)
 
 
 def test_local_search_proves_a_bound_sharp_past_exact_pricing():
