@@ -7,7 +7,6 @@ import sys
 from pathlib import Path
 
 import yaml
-from jupyter_book.cli.main import build as jupyter_book
 from jupyter_cache import get_cache
 from jupyter_cache.base import CacheBundleIn
 from sphinx_external_toc.parsing import parse_toc_yaml
@@ -54,6 +53,9 @@ def build(output: Path, builder: str, chapter: Path | None, fork: bool) -> int:
         options += ["--toc", str((work / "_toc.yml").resolve())]
     (work / "_config.yml").write_text(yaml.safe_dump(config), encoding="utf-8")
     options += ["--config", str(work / "_config.yml"), "--path-output", str(output)]
+    # Imported here because it calls a deprecated part of Click as it loads.
+    from jupyter_book.cli.main import build as jupyter_book
+
     jupyter_book.main([".", *options], standalone_mode=False)  # exits or raises if it fails
     faults = printing.faults(next(built.glob("latex/*.log"))) if builder == "pdflatex" else []
     for fault in faults:
