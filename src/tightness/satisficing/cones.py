@@ -109,6 +109,5 @@ class Semidefinite(Cone):
         return self.size**2
 
     def _holds(self, columns: cp.Expression) -> list[cp.Constraint]:
-        # cvxpy 1.6 takes one matrix at a time.
         count = columns.shape[1]
         return [shaped(columns[:, j], self.size, self.size) >> 0 for j in range(count)]
