@@ -48,6 +48,11 @@ def test_polynomial_bound_beats_the_ordered_bound_and_its_certificate_holds(p, k
     assert tn.verify(bound)
 
 
+def test_a_program_on_which_the_solver_stalls_is_given_up():
+    bound = tn.polynomial_bound([3e-12, 3e-12, 0.03, 0.03, 3e-12, 0.25], 6)
+    assert tn.verify(bound) and bound.value == pytest.approx(3e-12**2, rel=1e-6, abs=0)
+
+
 def test_an_open_bracket_on_few_variables_gets_the_best_law(monkeypatch):
     monkeypatch.setattr(local_search, "accompany", lambda known, rounds: known)  # it finds nothing
     p = TWELVE[:8]

@@ -15,8 +15,12 @@ def solver(**options: Any) -> Any:
 
     highs = highspy.Highs()
     highs.silent()
-    tolerances = {"primal_feasibility_tolerance": 1e-9, "dual_feasibility_tolerance": 1e-9}
-    for name, value in (tolerances | options).items():
+    defaults = {
+        "primal_feasibility_tolerance": 1e-9,
+        "dual_feasibility_tolerance": 1e-9,
+        "ipm_iteration_limit": 10_000,  # version 1.13 can stall for ever on a badly scaled program
+    }
+    for name, value in (defaults | options).items():
         highs.setOptionValue(name, value)
     return highs
 
