@@ -16,7 +16,14 @@ from tightness import _budget
 from tightness import satisficing as rs
 from tightness.applications import _highs, log_sum_exp, lot_sizing
 from tightness.satisficing import clock
-from tightness.satisficing.solving import adapter, checked, default_solvers, integers, sizes
+from tightness.satisficing.solving import (
+    adapter,
+    checked,
+    default_solvers,
+    integers,
+    residuals,
+    sizes,
+)
 
 STATUS = highspy.HighsModelStatus
 
@@ -96,6 +103,27 @@ def test_costs_over_twenty_orders_are_solved_or_called_inaccurate(seed):
     c, v = 10 ** rng.uniform(-10, 10, 3), rng.normal(size=3) * 10 ** rng.uniform(-4, 4, 3)
     try:
         assert least(c @ x, cp.diag(x) >> np.outer(v, v)) == approx((c**0.5 @ abs(v)) ** 2, 1e-5)
+    except rs.InaccurateError as error:
+        assert "attempts" in str(error)
+
+
+def test_a_long_ray_that_gains_only_by_its_noise_shows_nothing():
+    """The program is bounded. The ray moves t, which is free, and oversteps z <= 1 a little."""
+    z, t = cp.Variable(), cp.Variable()
+    data = adapter.Compiled.of(cp.Problem(cp.Minimize(-z + 1e-12 * t), [z <= 1, t >= z])).data
+    ray = np.where(data["c"] < 0, 1e-9, 1.0)
+    slack = (-data["A"] @ ray).clip(0)
+    assert residuals._as_a_whole(data, "unbounded", (ray, slack, None), least_size=0) > 0.1
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_a_bounded_program_with_some_tiny_costs_is_not_called_unbounded(seed):
+    rng = np.random.default_rng(seed)
+    z, t, tiny = cp.Variable((2, 12)), cp.Variable((2, 12)), 10 ** rng.uniform(-10, -8)
+    c = rng.normal(size=z.shape) * [[tiny], [1]]
+    ball = [cp.norm(z, axis=1) <= 2, cp.sum(cp.abs(z), axis=1) <= 4, t >= z, t >= -z]
+    try:
+        assert least(cp.sum(cp.multiply(c, z) + tiny * t), *ball) >= -2 * np.linalg.norm(c) - 1e-6
     except rs.InaccurateError as error:
         assert "attempts" in str(error)
 

@@ -38,6 +38,8 @@ def _as_a_whole(data: dict[str, Any], verdict: str, answer: Any, least_size: flo
     """A residual r leaves room for a solution of the size gain / r.
 
     That must dwarf ``least_size`` and the prices that the ray meets, lest huge prices excuse it.
+    They are weighed in two ways: by the ray's entries, and by what each entry adds to the gain.
+    The second way counts where a long ray costs nothing, and all its gain comes from its noise.
     """
     x, s, z = answer
     if verdict == "infeasible":
@@ -45,7 +47,9 @@ def _as_a_whole(data: dict[str, Any], verdict: str, answer: Any, least_size: flo
     else:
         curve = [] if data.get("P") is None else data["P"] @ x
         ray, prices, residual = x, data["c"], np.r_[data["A"] @ x + s, curve]
-    size = max(least_size, abs(prices) @ abs(ray) / abs(ray).max(initial=0))
+    terms = abs(prices * ray)
+    by_length, by_gain = terms.sum() / abs(ray).max(initial=0), abs(prices) @ terms / terms.sum()
+    size = max(least_size, by_length, by_gain)
     return _per_gain(abs(residual).max(initial=0) * size, prices, ray)
 
 
