@@ -74,6 +74,18 @@ def test_transformed_laws_are_continuous(law, x, expected):
     assert expected <= bound.value <= expected * (1 + 1e-4) and tn.verify(bound)
 
 
+@pytest.mark.parametrize("sign", [1, -1])
+def test_a_truncated_law_is_right_on_both_sides_of_a_kink(sign):
+    """SciPy's own tail of this law, from quadrature, is wrong in the sixth digit."""
+    classic = stats.laplace_asymmetric(2)
+    law = stats.truncate(stats.make_distribution(classic.dist)(kappa=2), -3, 3)
+    loss, mass = tn.Sum([law], sign), classic.cdf(3) - classic.cdf(-3)
+    for x in (-2.5, -1, -0.3, 0.2, 0.7, 2):
+        expected = abs(classic.cdf(3 * sign) - classic.cdf(x * sign)) / mass
+        assert expected * (1 - 1e-12) <= loss.tail(x).value <= expected * (1 + 1e-4)
+        assert loss.quantile(1 - expected).value == pytest.approx(x, rel=1e-7)
+
+
 @pytest.mark.parametrize(
     "law", [stats.invgauss(0.2), stats.mielke(10.4, 4.6), stats.fisk(1.5), stats.arcsine()]
 )

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from fractions import Fraction
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -31,11 +32,26 @@ class _Renamed:
         except (TypeError, LookupError):
             return self.law.icdf(u, method="inversion")
 
+    def cdf(self, x: Any) -> Any:
+        """P(X <= x)."""
+        return np.exp(self.law.logcdf(x)) if self._truncated else self.law.cdf(x)
+
+    def sf(self, x: Any) -> Any:
+        """P(X > x)."""
+        return np.exp(self.law.logccdf(x)) if self._truncated else self.law.ccdf(x)
+
+    @cached_property
+    def _truncated(self) -> bool:
+        """SciPy has formulas only for the logarithms of such a law's probabilities.
+
+        For the probabilities it integrates the density, which is slow, and wrong past a kink.
+        """
+        return "truncate(" in repr(self.law)
+
     def __getattr__(self, name: str) -> Any:
-        names = {"isf": "iccdf", "sf": "ccdf"}
         if name == "law":
             raise AttributeError(name)
-        return getattr(self.law, names.get(name, name))
+        return getattr(self.law, "iccdf" if name == "isf" else name)
 
 
 def checked(entry: Any, name: str) -> Any:
