@@ -448,7 +448,15 @@ class Model(adapter.Portable):
             blank = replace(blank, radius=_as_given(radii), ball=ball)
         question = SatisficingSolution(**vars(blank), target=target, fragilities=())
         once = partial(self._satisfice_at_once, question, radii, effort)
-        return self._answer(question, method, once)
+        try:
+            return self._answer(question, method, once)
+        except (InfeasibleError, InaccurateError) as failure:
+            if not any(radii):
+                raise
+            # As a rule, the target is out of reach because the robust model costs more.
+            robust = self._robust(radius, method, str(question.ball), effort)
+            statement.restore(dict.fromkeys(x.id for x in statement.variables))
+            raise short_of_robust(failure, target, robust, statement.sign) from None
 
     def _satisfice_at_once(
         self, question: SatisficingSolution, radii: Radii, effort: int, method: str
@@ -462,7 +470,7 @@ class Model(adapter.Portable):
             _, unit = programs.solve(program.least)
         except (InfeasibleError, InaccurateError) as failure:
             if any(radii):
-                raise self._beyond_reach(failure, question, method, effort) from None
+                raise
             goal = f"meets the target {target:.10g} with a finite fragility"
             error = diagnose(programs, failure, goal, used, exact, target)
             if not isinstance(error, AtOptimumError) or not programs.nudge(program):
@@ -502,16 +510,6 @@ class Model(adapter.Portable):
     def _answered(self, question: _Found, value: float, exact: bool, used: Any) -> _Found:
         method, decisions = _named(used), self._decisions()
         return replace(question, value=value, exact=exact, method=method, _decisions=decisions)
-
-    def _beyond_reach(
-        self, failure: Exception, asked: SatisficingSolution, method: str, effort: int
-    ) -> Exception:
-        """Why a target cannot be met within a radius: as a rule, the robust model costs more."""
-        statement, target = self._statement, asked.target
-        question = replace(self._blank(), radius=asked.radius, ball=asked.ball)
-        robust = self._robust_at_once(question, asked.radius, effort, method)
-        statement.restore(dict.fromkeys(x.id for x in statement.variables))
-        return short_of_robust(failure, target, robust, statement.sign)
 
     def sweep(
         self,

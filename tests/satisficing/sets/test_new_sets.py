@@ -121,8 +121,13 @@ def test_a_penalty_that_lacks_a_method_is_told_which():
         rs.Model(recourse=rs.biaffine(0, [1]), penalty=Bare()).robust(1)
 
 
+def descendants(kind):
+    return [one for child in kind.__subclasses__() for one in (child, *descendants(child))]
+
+
 def test_no_module_asks_which_support_or_penalty_it_has():
-    kinds = {"Box", "Polytope", "Ellipsoid", "Norm", "Budgeted", "Polyhedral", "SquaredNorm"}
+    kinds = {kind.__name__ for root in (rs.Support, rs.Penalty) for kind in descendants(root)}
+    assert {"Box", "KL"} <= kinds
     for file in Path(rs.__file__).parent.rglob("*.py"):
         for node in ast.walk(ast.parse(file.read_text(encoding="utf-8"))):
             if isinstance(node, ast.Call) and ast.unparse(node.func) == "isinstance":

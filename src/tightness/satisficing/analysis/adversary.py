@@ -23,7 +23,7 @@ from scipy import sparse
 from tightness.satisficing import clock
 from tightness.satisficing._inputs import Array
 from tightness.satisficing.reformulations.methods import Task
-from tightness.satisficing.solving.default_solvers import _stoppably
+from tightness.satisficing.solving.default_solvers import BARE_SEARCH, _stoppably
 
 _STATUS = highspy.HighsModelStatus
 #: A gain of this share of the values counts as none. A limit on it may be off by the second share.
@@ -31,15 +31,10 @@ GAP, DOUBT = 1e-9, 1e-6
 _GLANCE = 100  # nodes of branch and bound, in which most programs are settled
 _PASSES = 4  # of narrowing the slopes, for a program that is not
 _FEW = 8  # moves; with more in a plain ball, the slopes are narrowed first
-_OPTIONS = {
+_OPTIONS = BARE_SEARCH | {
     "output_flag": False,
     "mip_feasibility_tolerance": 1e-9,
     "mip_rel_gap": 0.1,  # of the gain, so it is of no account once there is none
-    "mip_heuristic_run_feasibility_jump": False,
-    "mip_heuristic_run_rins": False,
-    "mip_heuristic_run_rens": False,
-    "mip_heuristic_run_root_reduced_cost": False,
-    "mip_allow_restart": False,
     "mip_pscost_minreliable": 0,
 }
 

@@ -18,7 +18,7 @@ import numpy as np
 from tightness.satisficing import clock
 from tightness.satisficing._inputs import Array
 from tightness.satisficing.analysis import adversary, relaxation, worst_cases
-from tightness.satisficing.analysis.diagnosis import AtOptimumError, diagnose, short_of_robust
+from tightness.satisficing.analysis.diagnosis import AtOptimumError, diagnose
 from tightness.satisficing.analysis.reweighting import Reweighting, Tangents
 from tightness.satisficing.reading.cvxpy_problem import ProblemReader
 from tightness.satisficing.reformulations.programs import Programs
@@ -198,7 +198,7 @@ class Generation:
             return self._meet(sign * target)
         except InfeasibleError as failure:
             if self.question.radius is not None:
-                raise self._short(failure, target) from None
+                raise  # the model compares the target with the robust optimum
             goal = f"meets the target {target:.10g} with a finite fragility"
             error = diagnose(programs, failure, goal, [], not self.statement.ruled, target)
         for level in programs.nudged(sign * target) if isinstance(error, AtOptimumError) else ():
@@ -206,16 +206,6 @@ class Generation:
             with contextlib.suppress(InfeasibleError):
                 return self._meet(level)
         raise error
-
-    def _short(self, failure: Exception, target: float) -> Exception:
-        """The error for a target that cannot be met within the radius."""
-        asked = self.question
-        question = Solution(np.nan, False, METHOD, {}, radius=asked.radius, ball=asked.ball)
-        run = self.of(self.programs, question, self.named)
-        if run is None or not run.finished():
-            return _UnsettledError()
-        self.statement.restore(dict.fromkeys(x.id for x in self.statement.variables))
-        return short_of_robust(failure, target, run.best, self.statement.sign)
 
     def _meet(self, level: float) -> None:
         """Find the least fragility, and then lower the cost if the target does not bind."""

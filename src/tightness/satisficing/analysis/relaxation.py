@@ -82,7 +82,5 @@ class Relaxation:
         parts = []
         for j, (search, pool) in enumerate(zip(self.searches, self.pools, strict=True)):
             part = self.stated.get(j) or pool.bound(search.task, self._price(j))
-            if 0 < search.budget < np.inf:
-                part = replace(part, bound=part.bound + search.budget * self.k[j])
-            parts.append(part)
+            parts.append(part.charged(search.budget, self.k[j]))
         return parts

@@ -46,12 +46,16 @@ def affine_dual(g: ConicFunction, known: Uncertainty, k: Any, radius: float | No
     if not shared or radius is not None:
         sides += place @ (excess[1:] @ np.ones((1, sides.shape[1])) if shared else excess[1:])
     worst, feasible = g._epigraph(sides)
-    # On the whole space the 1-norm has no multipliers, so nothing is left to approximate.
     return Counterpart(
         known.mean(worst) + known.mean(excess[0]),
         [rows[0] + largest <= 0, *constraints, *feasible],
-        exact=g._simplex or (shared and known.penalty.is_one_norm and radius is None),
+        exact=g._simplex or leaves_no_multipliers(known, radius),
     )
+
+
+def leaves_no_multipliers(known: Uncertainty, radius: float | None) -> bool:
+    """Whether the affine dual rule has nothing to approximate: the 1-norm on the whole space."""
+    return known.support.is_everything and known.penalty.is_one_norm and radius is None
 
 
 def _free_rows(g: ConicFunction) -> Any:

@@ -19,6 +19,7 @@ from tightness.satisficing.conic.functions import ConicFunction
 from tightness.satisficing.reformulations import enumeration
 from tightness.satisficing.reformulations.decision_rules import (
     affine_dual,
+    leaves_no_multipliers,
     primal_affine,
     primal_nonaffine,
 )
@@ -132,9 +133,9 @@ class Task:
 
     def is_exact(self, method: str) -> bool:
         """Whether the default's choice of this method is known to lose nothing."""
-        known = self.known
-        free = known.support.is_everything and known.penalty.is_one_norm and self.radius is None
-        return "enumeration" in method or method == "nominal" or (method == "affine_dual" and free)
+        if method == "affine_dual":
+            return leaves_no_multipliers(self.known, self.radius)
+        return "enumeration" in method or method == "nominal"
 
     def open_methods(self, refused: str | None = None) -> list[str]:
         """Methods that are sure to accept this task."""
@@ -161,8 +162,8 @@ class Task:
             return "dual_enumeration" if listed else "primal_nonaffine"
         if g._quadratic:  # the affine dual rule can do almost nothing with such growth
             return "enumeration" if self._lists("enumeration", MOST) else "affine_dual"
-        if known.support.is_everything and known.penalty.is_one_norm and self.radius is None:
-            return "affine_dual"  # which is then exact
+        if self.is_exact("affine_dual"):
+            return "affine_dual"
         rows, columns = g.B.shape
         bases = math.comb(rows - int(g._equations.sum()), max(rows - columns, 0))
         if g._linear and bases <= FEW**2 and self._lists("dual_enumeration", min(most, FEW)):
@@ -233,8 +234,7 @@ def within_radius(
     if radius == np.inf or ball == "plain":
         return task, method, task.bound(method, cp.Constant(0.0))
     price = cp.Variable(nonneg=True)
-    part = task.bound(method, price)
-    return task, method, replace(part, bound=part.bound + radius * price)
+    return task, method, task.bound(method, price).charged(radius, price)
 
 
 def _over_the_support(task: Task, method: str) -> tuple[Task, str]:

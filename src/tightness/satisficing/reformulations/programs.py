@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import contextlib
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import cvxpy as cp
@@ -139,10 +139,9 @@ class Programs:
     def _built(self, method: str, effort: int, radii: Radii) -> SatisficingProgram:
         k = [cp.Variable(nonneg=True) for _ in self.statement.functions]
         used = [(task, task.choose(method)) for task in self.tasks(effort)]
-        parts = [task.bound(chosen, one) for (task, chosen), one in zip(used, k, strict=True)]
         parts = [
-            replace(part, bound=part.bound + r * one) if r else part
-            for part, r, one in zip(parts, radii, k, strict=True)
+            task.bound(chosen, price).charged(radius, price)
+            for (task, chosen), price, radius in zip(used, k, radii, strict=True)
         ]
         return self.of_bounds(parts, k, used)
 
@@ -160,15 +159,19 @@ class Programs:
         cheapest = cp.Problem(cp.Minimize(total), [*constraints, fragility <= cap])
         return SatisficingProgram(least, level, cheapest, cap, k, used, self.exact(parts))
 
+    @cached_property
+    def _at_the_worst_sample(self) -> cp.Problem:
+        parts = [task.bound("reweighting", cp.Constant(0.0)) for task in self.tasks()]
+        total, constraints = self.assemble(parts)
+        return cp.Problem(cp.Minimize(total), constraints)
+
     def meets_everywhere(self, level: float) -> bool:
         """Whether some decision keeps within the level at every sample. The variables then hold it.
 
         Under a divergence that is the fragility 0, which lies on the edge of an exponential cone.
         """
-        parts = [task.bound("reweighting", cp.Constant(0.0)) for task in self.tasks()]
-        total, constraints = self.assemble(parts)
         try:
-            least, _ = self.solve(cp.Problem(cp.Minimize(total), constraints))
+            least, _ = self.solve(self._at_the_worst_sample)
         except (InfeasibleError, UnboundedError, InaccurateError):
             return False
         return least <= level + 1e-9 * abs(level)

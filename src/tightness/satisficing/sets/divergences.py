@@ -41,6 +41,9 @@ class KL(Penalty):
         """True: a small reweighting costs only its square."""
         return True
 
+    def as_divergence(self) -> KL:
+        return self
+
     def of_rows(self, rows: Array) -> Array:
         return np.where(rows.any(axis=1), np.inf, 0.0)
 

@@ -7,7 +7,7 @@ import itertools
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Hashable, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import cvxpy as cp
 import numpy as np
@@ -19,6 +19,9 @@ from tightness.satisficing._inputs import Array, depth, floats, norm_order, numb
 from tightness.satisficing._matrices import outer, shaped, times
 from tightness.satisficing.sets import polyhedra
 from tightness.satisficing.solving.checked import InaccurateError, solve
+
+if TYPE_CHECKING:
+    from tightness.satisficing.sets.divergences import KL
 
 
 class Penalty(ABC):
@@ -101,6 +104,22 @@ class Penalty(ABC):
     def is_squared_norm(self) -> bool:
         """Whether p is the squared Euclidean norm, as the semidefinite method needs."""
         return False
+
+    def as_divergence(self) -> KL | None:
+        """Say whether the penalty reweights the samples, instead of moving them.
+
+        Returns
+        -------
+        KL or None
+            The divergence between reweightings, or None if the samples move.
+
+        Examples
+        --------
+        >>> from tightness import satisficing as rs
+        >>> print(rs.KL().as_divergence(), rs.Norm(1).as_divergence())
+        KL() None
+        """
+        return None
 
     @abstractmethod
     def of_rows(self, rows: Array) -> Array:

@@ -36,7 +36,7 @@ class Uncertainty:
     @property
     def divergence(self) -> KL | None:
         """The penalty, if it is one that reweights the samples and does not move them."""
-        return self.penalty if isinstance(self.penalty, KL) else None
+        return self.penalty.as_divergence()
 
     @property
     def probabilities(self) -> Array:
@@ -98,3 +98,7 @@ class Counterpart:
     bound: cp.Expression
     constraints: list[cp.Constraint]
     exact: bool
+
+    def charged(self, radius: float, price: Any) -> Counterpart:
+        """The bound at this price for each unit of penalty, plus the price of a whole radius."""
+        return replace(self, bound=self.bound + radius * price) if 0 < radius < np.inf else self

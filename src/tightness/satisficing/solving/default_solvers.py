@@ -18,6 +18,14 @@ from tightness.satisficing import clock
 from tightness.satisficing._inputs import Array
 
 FAILED = ("failed", None, None, None)
+#: Settings under which HiGHS's integer search spends no time on restarts or on its heuristics.
+BARE_SEARCH = {
+    "mip_allow_restart": False,
+    "mip_heuristic_run_feasibility_jump": False,
+    "mip_heuristic_run_rens": False,
+    "mip_heuristic_run_rins": False,
+    "mip_heuristic_run_root_reduced_cost": False,
+}
 
 _STATUS = highspy.HighsModelStatus
 _VERDICTS = {

@@ -27,15 +27,12 @@ _HIGHS = {"mip_rel_gap": 1e-8, "mip_abs_gap": 0.0, "mip_feasibility_tolerance": 
 #: With up to this many integers, HiGHS first tries a short search that only cuts and branches.
 #: Most such programs need no more, and its other devices would take about as long again.
 FEW = 500
-_SHORT = _HIGHS | {
+_SHORT = {
+    **_HIGHS,
+    **default_solvers.BARE_SEARCH,
     "mip_max_nodes": 500,
-    "mip_allow_restart": False,
     "mip_detect_symmetry": False,
     "mip_find_analytic_centre": False,
-    "mip_heuristic_run_feasibility_jump": False,
-    "mip_heuristic_run_rens": False,
-    "mip_heuristic_run_rins": False,
-    "mip_heuristic_run_root_reduced_cost": False,
     "parallel": "off",
 }
 _SETTINGS: dict[str, list[dict[str, Any]]] = {
