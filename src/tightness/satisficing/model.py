@@ -18,7 +18,7 @@ from tightness._inputs import option
 from tightness._labels import Axis
 from tightness.satisficing import _threads, clock
 from tightness.satisficing._inputs import Array, floats, number, points
-from tightness.satisficing.analysis import generation, worst_cases
+from tightness.satisficing.analysis import choice, generation, worst_cases
 from tightness.satisficing.analysis.diagnosis import AtOptimumError, diagnose, short_of_robust
 from tightness.satisficing.conic import families
 from tightness.satisficing.conic.functions import ConicFunction
@@ -498,14 +498,8 @@ class Model(adapter.Portable):
 
     def _answer(self, question: _Found, method: str, once: Callable[[str], _Found]) -> _Found:
         """The solution by scenarios, where they are asked for or pay, or else by one program."""
-        if self._statement.known.fixed is None or self._statement.known.divergence:
-            found: _Found = generation.answer(self._programs, question, method, self._reader, once)
-            return found
-        if method == generation.METHOD:
-            raise ValueError(
-                f"method={method!r} does not take samples with fixed columns; choose 'auto'"
-            )
-        return once(method)
+        found: _Found = choice.answer(self._programs, question, method, self._reader, once)
+        return found
 
     def _answered(self, question: _Found, value: float, exact: bool, used: Any) -> _Found:
         method, decisions = _named(used), self._decisions()

@@ -12,7 +12,7 @@ from scipy.optimize import Bounds, LinearConstraint, milp
 
 from tightness import satisficing as rs
 from tightness.satisficing import clock
-from tightness.satisficing.analysis import generation
+from tightness.satisficing.analysis import choice, generation
 
 KINDS = ["complete", "incomplete", "equations", "returns"]
 
@@ -274,7 +274,7 @@ def test_under_a_time_limit_the_default_is_no_worse_than_the_rule(monkeypatch, w
     model, target, solved = case.model(), case.between(0.3), generation.Generation._solved
 
     def only_once(run, problem):
-        if run.rounds < generation.ROUNDS:
+        if run.rounds < choice.ROUNDS:
             raise TimeoutError
         return solved(run, problem)
 
@@ -294,7 +294,7 @@ def test_the_default_is_exact_or_no_worse_than_the_rule(monkeypatch):
     assert_exact(model.satisfice(target), best)
     for name, little in [("ROUNDS", 2), ("NODES", 0)]:
         with monkeypatch.context() as patch:
-            patch.setattr(generation, name, little)
+            patch.setattr(choice, name, little)
             solution = model.satisfice(target)
         assert solution.bracket[0] - 1e-7 <= best <= solution.value + 1e-7 <= rule.value + 2e-7
         assert case.optimum(target, x=solution[case.x]) <= solution.value + 1e-6

@@ -15,29 +15,16 @@ from typing import Any
 import cvxpy as cp
 import numpy as np
 
-from tightness.satisficing import clock
 from tightness.satisficing._inputs import Array
-from tightness.satisficing.analysis import adversary, relaxation, worst_cases
+from tightness.satisficing.analysis import adversary, relaxation
 from tightness.satisficing.analysis.diagnosis import AtOptimumError, diagnose
 from tightness.satisficing.analysis.reweighting import Reweighting, Tangents
-from tightness.satisficing.reading.cvxpy_problem import ProblemReader
 from tightness.satisficing.reformulations.programs import Programs
 from tightness.satisficing.results import SatisficingSolution, Solution
 from tightness.satisficing.solving.checked import InaccurateError, InfeasibleError, UnboundedError
 from tightness.satisficing.solving.sizes import TooLargeError
 
 METHOD = "scenarios"
-#: By default scenarios are tried with at most so many samples, and entries of z in them all.
-SAMPLES, ENTRIES = 10, 100
-#: They are then given so many rounds, and nodes of branch and bound, before a rule is tried too.
-ROUNDS, NODES = 40, 20_000
-#: Without integers the rule is one linear program. Scenarios then get this share of the nodes, and
-#: are not tried in a plain ball, where the worst of them is as hard to find as a knapsack.
-SHARE = 0.15
-#: With integers and a time limit, scenarios have this share of the time before the rule is tried.
-FIRST_SHARE = 0.25
-#: The most rounds when the method is asked for by name.
-MOST_ROUNDS = 1_000
 #: The most rounds under a divergence. Each round quarters the gap, or about that.
 TILTING_ROUNDS = 80
 
@@ -46,93 +33,17 @@ _ADDED = 3  # the scenarios last met on the way to a worst law, which are added 
 _DEPTHS = 10.0 ** np.arange(0, 13, 2)  # floors for a cost that the scenarios so far do not bound
 
 
-def answer(
-    programs: Programs,
-    question: Solution,
-    method: str,
-    reader: ProblemReader | None,
-    reformulated: Callable[[str], Solution],
-) -> Any:
-    """The solution by any method. The variables are left holding it.
-
-    ``question`` is a solution that lacks only its values, and ``reformulated`` answers it by a
-    method that needs only one program.
-    """
-    if method not in ("auto", METHOD):
-        return reformulated(method)
-    statement, named = programs.statement, method == METHOD
-    if statement.known.divergence:
-        return _under_a_divergence(programs, question, named, reformulated)
-    run = Generation.of(programs, question, named)
-    if run is None:
-        best = reformulated("auto")
-    elif named or clock.stated() == np.inf:
-        best = run.best if run.finished() else run.or_else(reformulated)
-    else:
-        best = run.beside(reformulated)
-    if named and not best.exact and (run is None or statement.ruled):
-        statement.restore(best._decisions)
-        with contextlib.suppress(TimeoutError, InaccurateError):
-            best = _bracketed(best, worst_cases.floor(programs, best, reader), programs)
-    statement.restore(best._decisions)
-    return best
-
-
-def _under_a_divergence(
-    programs: Programs, question: Solution, named: bool, reformulated: Callable[[str], Solution]
-) -> Solution:
-    """By exponential cones if they can be solved and checked, and otherwise by their tangents."""
-    if not named and (programs.solver or not _has_integers(programs)):
-        with contextlib.suppress(InaccurateError):
-            return reformulated("auto")
-    run = Tilting.of(programs, question, named)
-    if not run.finished() and run.best is None:
-        raise InaccurateError("no checked decision was found, by exponential cones or by tangents")
-    programs.statement.restore(run.best._decisions)
-    return run._with_floor(run.best)
-
-
 class Generation:
     """One run. ``best`` is the best decision with a proved promise, and ``floor`` is below all."""
 
-    def __init__(self, master: relaxation.Relaxation, question: Solution, named: bool) -> None:
+    def __init__(
+        self, master: relaxation.Relaxation, question: Solution, rounds: int, nodes: float = np.inf
+    ) -> None:
         self.master, self.question, self.programs = master, question, master.programs
-        self.statement, self.named = master.programs.statement, named
-        self.rounds = MOST_ROUNDS if named else ROUNDS
-        nodes = NODES if _has_integers(self.programs) else SHARE * NODES
-        self.allowance = adversary.Allowance(np.inf if named else nodes)
-        self.sign = _sign(question, self.programs)
+        self.statement, self.sign = master.programs.statement, _sign(question, master.programs)
+        self.rounds, self.allowance = rounds, adversary.Allowance(nodes)  # the work that is left
         self.best: Any = None
         self.floor, self._depths = -np.inf, iter(_DEPTHS)
-
-    @classmethod
-    def of(cls, programs: Programs, question: Solution, named: bool) -> Generation | None:
-        """The run, if it would be exact and, for the default, is needed and likely to be cheap."""
-        hunts = [one.plainest() for one in relaxation.searches(programs, question)]
-        able = [
-            adversary.applies(one.task) and one.task.radius != 0 and not one.task.g._explicit
-            for one in hunts
-        ]
-        if not named and not _has_integers(programs):
-            able = [can and one.task.radius is None for one, can in zip(hunts, able, strict=True)]
-        samples = [one.task.known.samples for one, can in zip(hunts, able, strict=True) if can]
-        small = all(len(z) <= SAMPLES and z.size <= ENTRIES for z in samples)
-        if not named and not (samples and small):
-            return None
-        chosen = {}
-        for j, one in enumerate(hunts):
-            if not (named and able[j]):
-                method = "nominal" if one.task.radius == 0 else one.task.choose("auto")
-                if one.task.is_exact(method):
-                    chosen[j] = method
-                elif not able[j]:
-                    return None
-        if not named and len(chosen) == len(hunts):
-            return None
-        master = relaxation.Relaxation(programs, hunts)
-        for j, method in chosen.items():
-            master.state(j, method)
-        return cls(master, question, named)
 
     def finished(self) -> bool:
         """Work until ``best`` is optimal or the time is up, or else say that it must be left."""
@@ -146,44 +57,19 @@ class Generation:
                 raise
         except (_UnsettledError, InaccurateError, UnboundedError, TooLargeError):
             return False
-        self.best = self._with_floor(self.best)
+        self.best = self.with_floor(self.best)
         return True
 
-    def or_else(self, reformulated: Callable[[str], Solution]) -> Solution:
-        """The better of the best decision so far and that of the default reformulation."""
-        try:
-            other = reformulated("auto")
-        except (InfeasibleError, InaccurateError, TooLargeError, TimeoutError):
-            if self.best is None:
-                raise
-        else:
-            if self.best is None or self.sign * other.value <= self.sign * self.best.value:
-                self.best = other
-        return self._with_floor(self.best)
+    def keep_if_better(self, found: Solution) -> None:
+        """Make this solution the best, unless it promises less."""
+        if self.best is None or self.sign * found.value <= self.sign * self.best.value:
+            self.best = found
 
-    def beside(self, reformulated: Callable[[str], Solution]) -> Solution:
-        """Under a time limit: scenarios, but not at the expense of the default reformulation.
-
-        Without integers that is one linear program, and goes first. With them it may never end,
-        so scenarios go first, for a share of the time.
-        """
-        if _has_integers(self.programs):
-            with contextlib.suppress(TimeoutError), clock.limit(clock.left() * FIRST_SHARE):
-                self.finished()
-            return self.best if self.best and self.best.exact else self.or_else(reformulated)
-        failure = None
-        try:
-            self.best = reformulated("auto")
-        except (InfeasibleError, InaccurateError, TooLargeError, TimeoutError) as error:
-            failure = error
-        if not self.finished() and self.best is None and failure:
-            raise failure
-        return self._with_floor(self.best)
-
-    def _with_floor(self, found: Solution) -> Solution:
+    def with_floor(self, found: Solution) -> Solution:
+        """The solution, with the floor that this run has proved under it."""
         if self.statement.ruled:  # the floor is only under what such rules can do
             return found
-        return found if found.exact else _bracketed(found, self.floor, self.programs)
+        return found if found.exact else bracketed(found, self.floor, self.programs)
 
     def _robust(self) -> None:
         try:
@@ -319,8 +205,7 @@ class Generation:
             found = self._solution(cost + proved[0] if "recourse" in names else value)
         else:
             return
-        if self.best is None or self.sign * found.value <= self.sign * self.best.value:
-            self.best = found
+        self.keep_if_better(found)
 
     def _prices(self) -> Array:
         return np.array([float(k.value or 0) for k in self.master.k]).clip(0) + 0.0
@@ -338,20 +223,16 @@ class Generation:
 class Tilting(Generation):
     """The same loop under a divergence. What it adds are the worst reweightings, as tangents."""
 
-    def __init__(self, master: relaxation.Relaxation, question: Solution, named: bool) -> None:
-        super().__init__(master, question, named)
-        self.rounds, self.tangents = TILTING_ROUNDS, {}
+    def __init__(self, programs: Programs, question: Solution) -> None:
+        master = relaxation.Relaxation(programs, relaxation.searches(programs, question))
+        super().__init__(master, question, TILTING_ROUNDS)
+        self.tangents = {}
         for j, search in enumerate(master.searches):
             if search.level is None and search.budget == np.inf:  # a radius of 0 or of infinity
                 master.state(j, "nominal" if search.task.radius == 0 else "reweighting")
             else:
                 self.tangents[j] = Tangents(search.task)
                 master.stated[j] = self.tangents[j].bound(master.k[j])
-
-    @classmethod
-    def of(cls, programs: Programs, question: Solution, named: bool) -> Tilting:
-        hunts = relaxation.searches(programs, question)
-        return cls(relaxation.Relaxation(programs, hunts), question, named)
 
     def _kept(self, value: float, level: float | None, judge: bool) -> bool:
         claimed, prices = self._claimed(value, level is not None), self._prices()
@@ -372,17 +253,12 @@ class _UnsettledError(Exception):
     """The work allowed is spent, or no scenario is found and yet nothing is proved."""
 
 
-def _has_integers(programs: Programs) -> bool:
-    variables = programs.statement.variables
-    return any(x.attributes["boolean"] or x.attributes["integer"] for x in variables)
-
-
 def _sign(question: Solution, programs: Programs) -> int:
     """1 if the value is minimised, and otherwise -1."""
     return 1 if isinstance(question, SatisficingSolution) else programs.statement.sign
 
 
-def _bracketed(found: Solution, floor: float, programs: Programs) -> Solution:
+def bracketed(found: Solution, floor: float, programs: Programs) -> Solution:
     """The safe solution, with a floor under its cost or fragility. If they meet, it is exact."""
     sign = _sign(found, programs)
     floor = max(floor, 0.0) if isinstance(found, SatisficingSolution) else floor
