@@ -144,3 +144,9 @@ OBSERVED = np.random.default_rng(0).lognormal(size=(30, 2))
 def test_observations_are_sent_to_their_own_door(marginals):
     with pytest.raises(ValueError, match=r"Sum\.from_samples"):
         tn.Sum(marginals)
+
+
+def test_a_transformed_studentized_range_is_refused_at_the_door():
+    law = stats.make_distribution(stats.studentized_range)(k=3, df=10)
+    with pytest.raises(ValueError, match="its own loc and scale"):
+        tn.Sum([2 * law])

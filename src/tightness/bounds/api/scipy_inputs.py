@@ -32,6 +32,13 @@ class _Renamed:
         except (TypeError, LookupError):
             return self.law.icdf(u, method="inversion")
 
+    def isf(self, u: Any) -> Any:
+        """The quantiles from the top. Lacking a formula, SciPy would invert a quadrature."""
+        try:
+            return self.law.iccdf(u, method="formula")
+        except (NotImplementedError, TypeError):
+            return self.ppf(1 - u)
+
     def cdf(self, x: Any) -> Any:
         """P(X <= x)."""
         return np.exp(self.law.logcdf(x)) if self._truncated else self.law.cdf(x)
@@ -51,7 +58,7 @@ class _Renamed:
     def __getattr__(self, name: str) -> Any:
         if name == "law":
             raise AttributeError(name)
-        return getattr(self.law, "iccdf" if name == "isf" else name)
+        return getattr(self.law, name)
 
 
 def checked(entry: Any, name: str) -> Any:
@@ -59,6 +66,11 @@ def checked(entry: Any, name: str) -> Any:
     if hasattr(entry.cdf, "quantiles"):
         raise ValueError(
             f"{name} is an empirical cdf; pass the observations themselves to Sum.from_samples"
+        )
+    if not hasattr(entry, "ppf") and repr(entry).find("StudentizedRange") > 0:
+        raise ValueError(
+            f"{name} is a transformed studentized range, which SciPy integrates three times over, "
+            "for minutes; pass stats.studentized_range with its own loc and scale"
         )
     law = entry if hasattr(entry, "ppf") else _Renamed(entry)
     try:

@@ -21,12 +21,6 @@ _WEIGHTS = np.array([9, 49, 64, 49, 9]) / 180
 
 def premium(tail: Tail, opposite: Tail, knot: float) -> float:
     """E (Y - knot)+, for the variable Y of ``tail``. It is inf if that is what the law says."""
-    if tail.endless:
-        raise ValueError(
-            f"the quadrature of {tail.name} does not converge in any useful time, since SciPy "
-            "integrates a transformed studentized range three times over; pass "
-            "stats.studentized_range with its own loc and scale"
-        )
     value, error = _area(tail, opposite, knot)
     if error <= 10 * _AIM * value:
         return value

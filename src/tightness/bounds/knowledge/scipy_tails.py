@@ -80,8 +80,8 @@ class Tail:
         _progress.tick("Reading the law")
         if self.sign < 0:
             return evaluated(self.law.cdf, -y)
-        if not hasattr(self.law, "sf") or (self.slow and hasattr(self.law, "ccdf")):
-            return 1 - evaluated(self.law.cdf, y)  # ccdf would integrate a slow density again
+        if self._by_complement:
+            return 1 - evaluated(self.law.cdf, y)
         return evaluated(self.law.sf, y)
 
     @cached_property
@@ -89,10 +89,11 @@ class Tail:
         """Whether the law is of one of the ``SLOW`` families."""
         return any(name in self._written for name in SLOW)
 
-    @property
-    def endless(self) -> bool:
-        """Whether SciPy takes minutes over a far probability, as a threefold integral."""
-        return "studentizedrange" in self._written and not self._written.startswith("studentized")
+    @cached_property
+    def _by_complement(self) -> bool:
+        """Whether the law has no tail of its own, or one that would integrate a slow density."""
+        slow_density = self.slow or "tukeylambda" in self._written
+        return not hasattr(self.law, "sf") or (slow_density and hasattr(self.law, "ccdf"))
 
     @cached_property
     def _written(self) -> str:
