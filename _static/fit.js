@@ -45,10 +45,22 @@ addEventListener("load", async () => {
     }
   }
 
+  // A browser may break a line after any formula, even before its full stop.
+  function keepPunctuation(formula) {
+    const text = formula.nextSibling;
+    const marks = text?.nodeType === Node.TEXT_NODE && text.data.match(/^[.,;:?!)-]+/);
+    if (!marks) return;
+    text.splitText(marks[0].length);
+    const whole = Object.assign(document.createElement("span"), { className: "unbroken" });
+    formula.before(whole);
+    whole.append(formula, text);
+  }
+
   await window.MathJax?.startup?.promise;
   await document.fonts.ready;
   const article = document.querySelector("article");
   if (!article) return;
+  article.querySelectorAll("span.math").forEach(keepPunctuation);
   update();
   new ResizeObserver(() => requestAnimationFrame(update)).observe(article);
   document.addEventListener("fit", update);

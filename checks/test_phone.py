@@ -44,6 +44,22 @@ def test_a_long_display_breaks_and_is_whole_again_on_a_desktop(reader):
     expect(display.locator(".line-break")).to_have_count(0)
 
 
+def test_no_line_begins_with_the_punctuation_of_a_formula(reader, site):
+    sentences = (rf'<p>{"i " * n}<span class="math">\(x\)</span>).</p>' for n in range(30, 60))
+    dropped = (
+        add(reader, site, "".join(sentences))
+        .locator("p")
+        .evaluate_all(
+            """paragraphs => paragraphs.map(p => {
+            const formula = p.querySelector(".math"), stop = new Range();
+            stop.selectNode(formula.nextSibling);
+            return stop.getBoundingClientRect().left < formula.getBoundingClientRect().left;
+        })"""
+        )
+    )
+    assert len(dropped) == 30 and not any(dropped)
+
+
 def test_a_formula_that_cannot_break_says_that_it_scrolls(reader, site):
     added = add(reader, site, rf'<div class="math">\[\frac{{{"x + " * 30} x}}{{2}}\]</div>')
     assert added.locator("mjx-math").bounding_box()["width"] > PHONE["width"]
