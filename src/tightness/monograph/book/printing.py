@@ -28,6 +28,7 @@ def arrange(app: Sphinx, doctree: nodes.document, root: str) -> None:
 
     welcome = next(doctree.findall(nodes.section))
     welcome.insert(1, _raw(_WELCOME))
+    welcome.insert(2, nodes.target(ids=welcome["ids"]))  # its labels went with its title
     for section in [child for child in welcome.children if isinstance(child, nodes.section)]:
         title, *body = section.children
         del section["ids"][1:]  # an explicit label has a target of its own
