@@ -49,6 +49,16 @@ def test_a_tail_that_is_one_less_the_cdf_is_not_believed_past_its_rounding():
     assert 1e-21 <= tn.Sum([stats.fisk(3)]).tail(1e7).value < 1e-13  # SciPy's own tail is 0
 
 
+@pytest.mark.parametrize("sign", [1, -1])
+@pytest.mark.parametrize("shape", [0.05, 0.2, 0.6])
+def test_a_tail_that_levels_off_before_a_finite_end_is_not_believed_to_that_level(shape, sign):
+    """SciPy finds this cdf by bisection, to 7e-15. The quantiles have a closed form."""
+    loss = tn.Sum([stats.tukeylambda(shape)], sign)
+    for chance in (1e-9, 3e-10, 1e-11):
+        x = ((1 - chance) ** shape - chance**shape) / shape
+        assert chance <= loss.tail(x).value <= chance + 1e-13
+
+
 @pytest.mark.parametrize("wrong", [lambda u: 0 * u, lambda u: u * np.nan, lambda u: -np.log(2 * u)])
 def test_a_wrong_quantile_function_changes_nothing(wrong):
     law = stats.expon()

@@ -33,6 +33,7 @@ FAILURES = (ArithmeticError, LookupError, RuntimeError, TypeError, ValueError)
 _ACCURACY = 1e-10  # how near a quantile's tail probability must come, relative to it
 _AGREEMENT = 1e-9  # the same, for a quantile that only guides a search
 _NOISIEST = 1e-9  # a larger error is a breakdown of the formula, and says nothing of its noise
+_COARSEST = 1e-13  # before a finite end, a tail that levels off above this is not called noisy
 _CORRECTIONS, _STEPS = 7, 100  # steps that follow the interpolant, and steps in all
 _DEGREE, _MANY = 47, 2048  # of a series for the quantiles, and how many of them repay it
 _ROUNDS = 14  # of closing in on the point where a tail fails
@@ -190,7 +191,8 @@ class Tail:
         s = s[first]
         last = np.flatnonzero(s == s[-1])[0] + 1
         # A tail that is 1 - cdf ends in a unit of rounding. One that levels off is wrong by that.
-        doubts.append(s[-1] if last < len(s) and not math.isfinite(self.end) else min(s[-1], 1e-16))
+        stuck = last < len(s) and (s[-1] < _COARSEST or not math.isfinite(self.end))
+        doubts.append(s[-1] if stuck else min(s[-1], 1e-16))
         return y[:last], s[:last], min(4 * max(doubts), _NOISIEST)
 
     def _start(self) -> tuple[float, float]:
