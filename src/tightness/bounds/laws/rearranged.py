@@ -33,10 +33,11 @@ def rearranged(heights: Array) -> Array:
     if not (finite := np.isfinite(heights)).all():
         heights = np.nan_to_num(heights, neginf=heights[finite].min(initial=0))
     n, cells = heights.shape
-    rng = np.random.default_rng(0)
-    order = rng.permuted(np.tile(np.arange(cells, dtype=np.int32), (n, 1)), axis=1)
+    rng, order = np.random.default_rng(0), np.empty((n, cells), dtype=np.int32)
+    for row in order:  # twice as fast as rng.permuted
+        row[:] = rng.permutation(cells)
     placed = _placed(heights, order)
-    ranks, rising = np.arange(cells, dtype=np.int32), {}
+    ranks, rising = np.arange(cells), {}
     least, spread = -np.inf, np.ptp(heights[:, cells // 20 : -(cells // 20)], axis=1).sum()
     for _ in range(_SWEEPS):
         sums = placed.sum(axis=0)

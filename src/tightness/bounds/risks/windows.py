@@ -26,11 +26,6 @@ GRID = 1 / (1 + np.exp(-np.r_[-690:-40:10, -40:-30:0.1, -30:12:0.025, 12:36:0.2]
 _WIDTHS = np.diff(GRID)
 
 
-def _cell(u: Array) -> Array:
-    """The cell of ``GRID`` that holds u, or else the nearest."""
-    return GRID[1:-1].searchsorted(u)
-
-
 class Tables:
     """The quantile functions on ``GRID``, joined by straight lines."""
 
@@ -52,11 +47,17 @@ class Tables:
 
     def at(self, u: Array, kind: Any) -> Array:
         """The height of these kinds of risk at u."""
-        return self._within(_cell(u), u, kind)
+        return self._located(u, kind)[-1]
 
-    def _within(self, cell: Array, u: Array, kind: Any) -> Array:
-        share = np.minimum(np.maximum((u - GRID[cell]) / _WIDTHS[cell], 0), 1)
-        return self.heights[kind, cell] * (1 - share) + self.heights[kind, cell + 1] * share
+    def _located(self, u: Array, kind: Any) -> tuple[Array, Array, Array, Array]:
+        """The cell nearest to u, how far into it u lies, and the heights at its start and at u.
+
+        The cell is returned as an index into the flattened ``heights``.
+        """
+        cell = GRID[1:-1].searchsorted(u)
+        past, spot = u - GRID[cell], cell + kind * len(GRID)
+        share, first = np.minimum(np.maximum(past / _WIDTHS[cell], 0), 1), self.heights.take(spot)
+        return spot, past, first, first * (1 - share) + self.heights.take(spot + 1) * share
 
     def best(self, budget: float) -> tuple[float, Array]:
         """The first of the :meth:`candidates`."""
@@ -87,17 +88,11 @@ class Tables:
         def objective(logs: Array) -> tuple[float, Array]:
             _progress.tick("Placing the windows")
             width, starts, weights = shares(logs)
-            ends = np.array([starts, starts + width])
-            cell = _cell(ends)
-            heights = self._within(cell, ends, kinds)
-            upto = (
-                integrals[kinds, cell]
-                + (ends - GRID[cell]) * (self.heights[kinds, cell] + heights) / 2
-            )
+            spot, past, first, heights = self._located(np.array([starts, starts + width]), kinds)
+            upto = integrals.take(spot) + past * (first + heights) / 2
             means = (upto[1] - upto[0]) / width
-            slopes = (
-                np.append(copies @ (heights[1] - means), heights[1] - heights[0]) * budget / width
-            )
+            rises = np.concatenate([[copies @ (heights[1] - means)], heights[1] - heights[0]])
+            slopes = rises * budget / width
             return copies @ means / scale, weights * (slopes - weights @ slopes) / scale
 
         found = []
