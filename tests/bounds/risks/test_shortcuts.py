@@ -7,31 +7,36 @@ import pytest
 from scipy import stats
 
 from tightness.bounds.knowledge.risks import Risk
+from tightness.bounds.knowledge.scipy_outlines import Outline
 from tightness.bounds.knowledge.scipy_tails import Tail
 from tightness.bounds.laws.rearranged import _rising
 
 U = np.linspace(1e-6, 0.5, 4096)
 
 
+def tail_of(law, sign=1):
+    return Tail(Outline(law), sign, "the law")
+
+
 @pytest.mark.parametrize("outward", [True, False])
 @pytest.mark.parametrize("sign", [1, -1])
 @pytest.mark.parametrize("law", [stats.gamma(0.8), stats.t(3), stats.beta(2, 5, loc=-0.2)])
 def test_quantiles_from_a_series_are_confirmed(law, sign, outward):
-    tail = Tail(law, sign, "the law")
+    tail = tail_of(law, sign)
     spare = (tail.chance(tail.quantiles(U, outward)) - U) * (-1 if outward else 1)
     assert (spare >= 0).all() and (spare <= 1e-6 * U).all()
 
 
 def test_a_wrong_series_changes_nothing(monkeypatch):
-    expected = Tail(stats.gamma(2), 1, "the law").quantiles(U, True)
+    expected = tail_of(stats.gamma(2)).quantiles(U, True)
     monkeypatch.setattr(Tail, "_from_series", lambda self, u: 0.999 * self.law.isf(u))
-    assert Tail(stats.gamma(2), 1, "the law").quantiles(U, True) == pytest.approx(expected, 1e-9)
+    assert tail_of(stats.gamma(2)).quantiles(U, True) == pytest.approx(expected, 1e-9)
 
 
 def test_a_sketch_does_not_believe_a_wrong_formula():
     law = stats.expon()
     broken = SimpleNamespace(cdf=law.cdf, sf=law.sf, ppf=law.ppf, isf=np.sqrt, support=law.support)
-    assert Tail(broken, 1, "the law").sketch(U) == pytest.approx(law.isf(U), rel=1e-5)
+    assert tail_of(broken).sketch(U) == pytest.approx(law.isf(U), rel=1e-5)
 
 
 def test_only_equal_laws_share_their_work():

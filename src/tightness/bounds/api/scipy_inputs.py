@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from tightness.bounds.arithmetic import FAINT, Array
-from tightness.bounds.knowledge.scipy_tails import FAILURES, evaluated
+from tightness.bounds.knowledge.scipy_outlines import FAILURES, Outline, evaluated
 
 #: The most values of a discrete distribution, on each side of its median.
 LONGEST = 2**20
@@ -53,7 +53,7 @@ class _Renamed:
 
         For the probabilities it integrates the density, which is slow, and wrong past a kink.
         """
-        return "truncate(" in repr(self.law)
+        return Outline(self.law).truncated
 
     def __getattr__(self, name: str) -> Any:
         if name == "law":
@@ -67,7 +67,7 @@ def checked(entry: Any, name: str) -> Any:
         raise ValueError(
             f"{name} is an empirical cdf; pass the observations themselves to Sum.from_samples"
         )
-    if not hasattr(entry, "ppf") and repr(entry).find("StudentizedRange") > 0:
+    if not hasattr(entry, "ppf") and Outline(entry).triple_integral:
         raise ValueError(
             f"{name} is a transformed studentized range, which SciPy integrates three times over, "
             "for minutes; pass stats.studentized_range with its own loc and scale"

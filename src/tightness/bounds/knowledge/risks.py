@@ -15,6 +15,7 @@ from tightness.bounds.arithmetic import Array
 from tightness.bounds.errors import require
 from tightness.bounds.knowledge import scipy_premiums
 from tightness.bounds.knowledge.losses import Losses
+from tightness.bounds.knowledge.scipy_outlines import Outline
 from tightness.bounds.knowledge.scipy_tails import Tail
 from tightness.bounds.question import Knowledge
 
@@ -124,7 +125,10 @@ class Risk:
         return found
 
     def _tail(self, sign: int) -> Tail:
-        return self.tails.setdefault(sign, Tail(self.law, sign, self.name))
+        if not self.tails:
+            outline = Outline(self.law)
+            self.tails.update({side: Tail(outline, side, self.name) for side in (1, -1)})
+        return self.tails[sign]
 
 
 @dataclass(frozen=True, eq=False)

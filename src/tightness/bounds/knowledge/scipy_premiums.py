@@ -7,7 +7,8 @@ import math
 import numpy as np
 
 from tightness.bounds.arithmetic import Array
-from tightness.bounds.knowledge.scipy_tails import Tail, evaluated
+from tightness.bounds.knowledge.scipy_outlines import evaluated
+from tightness.bounds.knowledge.scipy_tails import Tail
 
 _AIM = 1e-10  # the relative error at which quadrature stops
 _ENOUGH = 1e-7  # the largest relative error of a premium that is returned

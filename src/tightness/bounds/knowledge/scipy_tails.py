@@ -9,7 +9,6 @@ is claimed, and the noise that was seen there is allowed for everywhere.
 from __future__ import annotations
 
 import math
-import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
@@ -20,15 +19,7 @@ from numpy.polynomial import chebyshev
 
 from tightness import _progress
 from tightness.bounds.arithmetic import Array
-
-#: Families for which SciPy needs up to 10 ms for one probability. They get a coarser grid.
-SLOW = ("ksone", "kstwo(", "levystable", "norminvgauss", "studentizedrange")
-
-#: Families whose quantile is found by iteration, at several times the cost of a probability.
-_ITERATED = ("beta(", "chi(", "chi2(", "erlang(", "f(", "gamma(", "invgamma(", "nakagami(", "t(")
-
-#: What SciPy raises where it cannot evaluate a law.
-FAILURES = (ArithmeticError, LookupError, RuntimeError, TypeError, ValueError)
+from tightness.bounds.knowledge.scipy_outlines import Outline, evaluated
 
 _ACCURACY = 1e-10  # how near a quantile's tail probability must come, relative to it
 _AGREEMENT = 1e-9  # the same, for a quantile that only guides a search
@@ -44,24 +35,6 @@ _POWERS = np.r_[-4:4:0.5, 4:12, 12:64:4, 64:1000:48]  # of two: the distances fi
 _LADDER = np.outer(16.0 ** -np.arange(_ROUNDS), np.arange(15, 0, -1) / 16)
 
 
-def evaluated(function: Callable[[Array], Any], points: Array, splits: int = 12) -> Array:
-    """A method of the law at these points, and NaN where it fails.
-
-    One bad point can fail a whole call, so the points are halved, at most ``splits`` times.
-    """
-    try:
-        with warnings.catch_warnings(), np.errstate(all="ignore"):
-            warnings.simplefilter("ignore")
-            return np.array(function(points), dtype=float).reshape(points.shape)
-    except FAILURES:
-        if points.size <= 1 or not splits:
-            return np.full(points.shape, np.nan)
-        halves = [
-            evaluated(function, half, splits - 1) for half in np.array_split(points.ravel(), 2)
-        ]
-        return np.concatenate(halves).reshape(points.shape)
-
-
 def log_odds(u: Array) -> Array:
     """log(u / (1 - u))."""
     with np.errstate(all="ignore"):
@@ -70,9 +43,9 @@ def log_odds(u: Array) -> Array:
 
 @dataclass(frozen=True, eq=False)
 class Tail:
-    """The upper half of ``sign * X``, where X has this ``law``. It serves probabilities to 1/2."""
+    """The upper half of ``sign * X``, where X has this ``outline``, for probabilities to 1/2."""
 
-    law: Any
+    outline: Outline
     sign: int
     name: str
 
@@ -81,32 +54,25 @@ class Tail:
         _progress.tick("Reading the law")
         if self.sign < 0:
             return evaluated(self.law.cdf, -y)
-        if self._by_complement:
+        if self.outline.by_complement:
             return 1 - evaluated(self.law.cdf, y)
         return evaluated(self.law.sf, y)
 
-    @cached_property
+    @property
+    def law(self) -> Any:
+        """The law of X."""
+        return self.outline.law
+
+    @property
     def slow(self) -> bool:
-        """Whether the law is of one of the ``SLOW`` families."""
-        return any(name in self._written for name in SLOW)
-
-    @cached_property
-    def _by_complement(self) -> bool:
-        """Whether the law has no tail of its own, or one that would integrate a slow density."""
-        slow_density = self.slow or "tukeylambda" in self._written
-        return not hasattr(self.law, "sf") or (slow_density and hasattr(self.law, "ccdf"))
-
-    @cached_property
-    def _written(self) -> str:
-        inner = getattr(self.law, "law", self.law)
-        family = getattr(getattr(inner, "dist", inner), "name", None)
-        return (f"{family}(" if family else repr(inner)).lower().replace("_", "")
+        """Whether SciPy takes milliseconds over each probability."""
+        return self.outline.slow
 
     @cached_property
     def end(self) -> float:
         """The end of the support, which may be infinite."""
-        if hasattr(self.law, "support"):
-            return self.sign * float(self.law.support()[self.sign > 0])
+        if self.outline.support:
+            return self.sign * self.outline.support[self.sign > 0]
         found = float(self._proposed(np.zeros(1))[0])
         return found if self.chance(np.array([found]))[0] == 0 else math.inf
 
@@ -185,7 +151,7 @@ class Tail:
             between = _spread(y[kept - 1] - start, y[kept] - start, 3 if self.slow else 15) + start
             y = np.concatenate([y[:kept], between, y[kept : kept + 1]])
             s = np.concatenate([s[:kept], self.chance(between), s[kept : kept + 1]])
-            if s[_falling(s) - 1] < 4e-16 < s[kept - 1] and self.slow:
+            if self.slow and s[_falling(s) - 1] < 4e-16 < s[kept - 1]:
                 break
         y, first = np.unique(y[: _falling(s)], return_index=True)
         s = s[first]
@@ -197,8 +163,8 @@ class Tail:
 
     def _start(self) -> tuple[float, float]:
         """The inner quartile, and its distance from the median."""
-        inner, median = self.sign * evaluated(self.law.ppf, 0.5 - self.sign * np.array([0.25, 0]))
-        if not np.isfinite([inner, median]).all():
+        inner, median = self.sign * self.outline.quartiles[:: self.sign][:2]
+        if not (math.isfinite(inner) and math.isfinite(median)):
             raise ValueError(f"{self.name} has no finite quartiles")
         scale = max(median - inner, 4 * np.spacing(abs(median)))
         return float(median - scale), float(scale)
@@ -299,7 +265,7 @@ class Tail:
 
         if not self._has_formula:
             found = np.full(len(targets), np.nan)
-        elif len(targets) >= _MANY and self._written in _ITERATED:
+        elif len(targets) >= _MANY and self.outline.iterated:
             found = tried(self._from_series, slice(None))
             if (missed := np.isnan(found)).any():
                 found[missed] = tried(self._proposed, missed)
@@ -341,13 +307,15 @@ class Tail:
 def _falling(s: Array) -> int:
     """How many of the first tail probabilities are positive and never rise."""
     fine = (s[1:] > 0) & (s[1:] <= s[:-1] * (1 + 1e-14))
-    return 1 + int(np.argmin(np.append(fine, False)))
+    return len(s) if fine.all() else 1 + int(fine.argmin())
 
 
 def _spread(near: float, far: float, count: int) -> Array:
     """Distances strictly between two others: evenly spaced, or geometric if they are far apart."""
-    spaced = np.geomspace if 0 < 4 * near < far else np.linspace
-    return np.asarray(spaced(near, far, count + 2)[1:-1])
+    shares = np.arange(1, count + 1) / (count + 1)
+    if 0 < 4 * near < far:
+        return np.asarray(near ** (1 - shares) * far**shares)
+    return near + (far - near) * shares
 
 
 def _merged(y: Array, s: Array, more: Array, chances: Array) -> tuple[Array, Array]:
