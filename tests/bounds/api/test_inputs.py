@@ -68,6 +68,15 @@ def test_a_result_does_not_follow_later_changes_to_its_input():
     assert pickle.loads(pickle.dumps(bound)).distribution.marginals() == pytest.approx(P)
 
 
+@pytest.mark.parametrize("side", ["upper", "lower"])
+@pytest.mark.parametrize("independence", ["none", "pairwise", 3, "mutual"])
+def test_a_curve_leaves_the_callers_array_alone(independence, side):
+    given = [0.9, 0.1, 1.0, 0.4, 0.0, 0.7, 0.2]
+    p = np.array(given)
+    curve = tn.tail_curve(p, independence, side)
+    assert p.tolist() == given and not np.shares_memory(curve, p)
+
+
 @pytest.mark.parametrize("independence", ["none", "pairwise"])
 def test_verify_rejects_each_altered_part(independence):
     p = [Fraction(1, 10), Fraction(1, 5), Fraction(3, 10)]

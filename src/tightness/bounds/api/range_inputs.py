@@ -14,10 +14,14 @@ from tightness.bounds.losses.covariances import correlation_range
 _NOISE = 1e-9  # what is put down to rounding in a pair
 
 
-def marginals(given: Labelled, name: str) -> tuple[Array, Array]:
-    """The low and the high end of each probability. Without ranges they are one array."""
+def marginals(given: Labelled, name: str, copy: bool = True) -> tuple[Array, Array]:
+    """The low and the high end of each probability. Without ranges they are one array.
+
+    A result builds its law and certificate later, so it needs a ``copy`` of the caller's array.
+    """
     low, high = _ranges.ends(given)
-    first = _inputs.probabilities(low, name).copy()
+    first = _inputs.probabilities(low, name)
+    first = first.copy() if copy else first
     if high is low:
         return first, first
     second = _inputs.probabilities(high, name).copy()

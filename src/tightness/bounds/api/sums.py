@@ -192,7 +192,7 @@ def tail_curve(p: ArrayLike, independence: str | int = "none", side: str = "uppe
     >>> tn.tail_curve([0.1] * 4, independence="pairwise").round(4).tolist()
     [1.0, 0.37, 0.06, 0.02, 0.01]
     """
-    problem = _problem(p, independence, side, kind="tail")
+    problem = _problem(p, independence, side, kind="tail", copy=False)
     return choice.curve(problem.p, problem.independence, problem.side)
 
 
@@ -202,10 +202,12 @@ def budget_of(method: Any, time_limit: Any) -> Budget:
     return Budget(_inputs.time_limit(time_limit, method), sharp=method == "exact")
 
 
-def _problem(p: Any, independence: Any, side: Any, rising: Any = True, **objective: Any) -> Problem:
+def _problem(
+    p: Any, independence: Any, side: Any, rising: Any = True, copy: bool = True, **objective: Any
+) -> Problem:
     """Where the objective is ``rising`` or falling, a range comes down to one of its ends."""
     given = _labels.read(p, "p")
-    low, high = range_inputs.marginals(given, "p")  # copies, since witnesses are built later
+    low, high = range_inputs.marginals(given, "p", copy)
     marginals = range_inputs.at_ends(low, high, rising, _inputs.side_of(side))
     order = _inputs.order_of_independence(independence, len(marginals))
     return Problem(marginals, order, _inputs.side_of(side), labels=given.rows.labels, **objective)
