@@ -2,6 +2,7 @@
 
 import pickle
 from dataclasses import replace
+from fractions import Fraction
 from types import SimpleNamespace
 
 import numpy as np
@@ -136,6 +137,18 @@ def test_windows_with_no_cells_prove_nothing():
 def test_a_level_may_tie_with_an_atom():
     bound = tn.Sum([stats.lognorm(1), 0.05], [1, 100]).quantile(0.95, "lower")
     assert bound.value == pytest.approx(stats.lognorm(1).ppf(0.95), rel=1e-6) and tn.verify(bound)
+
+
+@pytest.mark.parametrize("n", [1, 2])
+@pytest.mark.parametrize("side", ["upper", "lower"])
+@pytest.mark.parametrize("digits", [9, 11, 12, 14, 16, 17, 30])
+def test_a_level_next_to_0_or_1_keeps_the_truth_in_its_bracket(digits, side, n):
+    """A normal risk, alone or with a fixed loss of 0. Past 16 digits no law is offered."""
+    rest, sign = Fraction(1, 10**digits), 1 if side == "upper" else -1
+    loss = tn.Sum([stats.norm(), stats.uniform()][:n], [1, 0][:n])
+    bound, truth = loss.quantile(rest if sign > 0 else 1 - rest, side), stats.norm.ppf(float(rest))
+    assert sign * bound.value >= truth and tn.verify(bound)
+    assert bound.attained is None if digits >= 16 else sign * bound.attained <= truth
 
 
 OBSERVED = np.random.default_rng(0).lognormal(size=(30, 2))

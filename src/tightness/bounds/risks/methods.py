@@ -66,16 +66,28 @@ def quantile(question: Question) -> Bound:
     if risks.atomic:  # the table smooths the jump at an atom, which may lie just at the level
         sizes = min((own for _, own in found), key=lambda own: window_total(terms, own, cells // 2))
     proof = Windows(sizes[0], sizes[1:], cells // 2)
-    share = float(question.objective.share(question.sign))
+    share = _share(question)
 
-    def law() -> Rearranged:
+    def law() -> Rearranged | None:
         heights = floors(terms, share, cells)
+        if share == 1 and not np.isfinite(heights[:, -1]).all():
+            return None  # to a float the level is 0 or 1, where some loss has no end
         found = Rearranged(risks, sign, share, rearranged(heights))
         return found.with_floors(heights)
 
     return _with_law(
         question, Bound(proof.claims(question), False, _METHOD, question, law, lambda: proof)
     )
+
+
+def _share(question: Question) -> float:
+    """The share of outcomes to rearrange. Close to 1, the nearest float may fall short of it."""
+    share = question.objective.share(question.sign)
+    nearest = float(share)
+    if question.sign < 0 and question.knowledge.atomic:  # an atom at the level is rounded alike
+        return nearest
+    short = share - Fraction(nearest) > question.objective.tie
+    return math.nextafter(nearest, 1) if short else nearest
 
 
 def tail(question: Question) -> Bound:
@@ -157,7 +169,8 @@ def _with_law(question: Question, answer: Bound) -> Bound:
     trivial = question.objective.kind == "tail" and answer.value in (0, 1)
     if not (trivial or risks.n == 1 or (risks.step and risks.n <= 50)):
         return answer
-    law = answer.distribution
+    if (law := answer.distribution) is None:
+        return answer
     return beside(
         answer, law, law.reach(question), 0.0 if question.objective.kind == "tail" else risks.size
     )
