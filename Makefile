@@ -43,7 +43,7 @@ pages: $(READY)  ## After make book: open every page, and JupyterLab, in Chromiu
 	$(BIN)/pytest -q checks/test_site.py checks/test_controls.py checks/test_phone.py \
 		checks/test_sliders.py checks/test_lab.py checks/test_misprints.py
 
-families: $(READY)  ## Try every continuous law of SciPy as a risk, in five styles
+families: $(READY)  ## Try every continuous law of SciPy as a risk, in five styles and far out
 	$(BIN)/$(PYTEST) checks/test_scipy_families.py
 
 bench: $(VENV)-bench/.ready  ## Time the package against its peers: make bench [B=lot_sizing] [TREES=folder]

@@ -1,6 +1,8 @@
 """SciPy's families as risks, and a check of each against the integral of its density."""
 
 import warnings
+from fractions import Fraction
+from itertools import pairwise
 
 import numpy as np
 import pytest
@@ -15,6 +17,12 @@ STYLES = ("classic", "new", "shifted", "truncated", "exponential")
 
 #: The messages with which a law may be refused.
 CAUSES = "no finite mean|does not converge|values from its median"
+
+#: Families for which SciPy is too slow to integrate the density.
+TOO_SLOW = ("studentized_range", "levy_stable", "ksone", "kstwo")
+
+#: Families whose cdf is SciPy's own rough quadrature, and the error that the manual owns up to.
+INTEGRATED, QUADRATURE_ERROR = ("gausshyper", "norminvgauss"), 1e-10
 
 
 def stated(name, shapes, style):
@@ -59,7 +67,7 @@ def check_continuous(name, shapes, style, sign, share):
         warnings.simplefilter("ignore")
         x = float((classic.isf if sign > 0 else classic.ppf)(outside + share * mass))
     beyond = (x, ends[1]) if sign > 0 else (ends[0], x)
-    slow = name in ("studentized_range", "levy_stable", "ksone", "kstwo")
+    slow = name in TOO_SLOW
     area = None if slow else integral(classic.pdf, beyond)
     chance, at = share if area is None else area / mass, sign * mapped(x)
     try:
@@ -88,6 +96,40 @@ def check_continuous(name, shapes, style, sign, share):
     if excess is not None:
         assert shortfall.value == pytest.approx(at + excess / mass / chance, rel=2e-6, abs=1e-7)
     assert tn.verify(shortfall)
+
+
+def far_mass(law, x, sign, end):
+    """The integral of the density from x outwards, or None if that is not sure of seven digits."""
+    if np.isfinite(end):
+        resolved = abs(end - x) > 1e8 * np.spacing(abs(end))
+        return integral(law.pdf, sorted((x, end))) if resolved else None
+    # One quadrature to infinity can miss the mass altogether, so take panels that double.
+    edges = x + sign * abs(x - law.median()) * (2.0 ** np.arange(400) - 1) / 64
+    total = error = 0.0
+    for panel in pairwise(edges):
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            part, doubt = integrate.quad(law.pdf, *sorted(panel), epsabs=1e-12 * total, epsrel=1e-9)
+        total, error = total + part, error + doubt
+        if not part > 1e-11 * total:
+            break
+    return total if error < 1e-7 * total else None
+
+
+def check_far_tail(name, shapes, sign, digits):
+    """Both bounds are valid where the tail of ``sign`` times the law is about 10^-digits."""
+    law, _, ends = stated(name, shapes, "classic")
+    loss = tn.Sum([law], sign)
+    try:
+        x = float(loss.quantile(1 - Fraction(1, 10**digits)).value)
+    except ValueError as error:
+        assert "too far out" in str(error) and digits > 11
+        pytest.skip(f"SciPy's tail of {name} ends too soon")
+    chance = far_mass(law, sign * x, sign, ends[sign > 0])
+    if chance is None:
+        pytest.skip(f"the density of {name} cannot be integrated so far out")
+    slack = 1e-7 * chance + (QUADRATURE_ERROR if name in INTEGRATED else 0)
+    assert loss.tail(x, "lower").value - slack <= chance <= loss.tail(x).value + slack
 
 
 def check_discrete(name, shapes):

@@ -9,7 +9,14 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy import stats
-from scipy_laws import CONTINUOUS, DISCRETE, STYLES, check_continuous, check_discrete
+from scipy_laws import (
+    CONTINUOUS,
+    DISCRETE,
+    STYLES,
+    check_continuous,
+    check_discrete,
+    check_far_tail,
+)
 
 import tightness as tn
 
@@ -58,6 +65,12 @@ def test_a_tail_that_levels_off_before_a_finite_end_is_not_believed_to_that_leve
     for chance in (1e-9, 3e-10, 1e-11):
         x = ((1 - chance) ** shape - chance**shape) / shape
         assert chance <= loss.tail(x).value <= chance + 1e-13
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+@pytest.mark.parametrize("digits", [7, 9, 11])
+def test_a_formula_that_cancels_near_its_end_is_not_believed_there(digits, sign):
+    check_far_tail("semicircular", (), sign, digits)
 
 
 @pytest.mark.parametrize("wrong", [lambda u: 0 * u, lambda u: u * np.nan, lambda u: -np.log(2 * u)])

@@ -21,6 +21,10 @@ _SLOW = ("ksone", "kstwo(", "levystable", "norminvgauss", "studentizedrange")
 #: Families whose quantile is found by iteration, at several times the cost of a probability.
 _ITERATED = ("beta(", "chi(", "chi2(", "erlang(", "f(", "gamma(", "invgamma(", "nakagami(", "t(")
 
+#: The semicircular cdf forms 1 - x^2, and so is off by up to 7.3e-14 near an end. It still falls
+#: there, so a survey would not notice.
+_SEMICIRCULAR_ERROR = 2e-13
+
 #: What SciPy raises where it cannot evaluate a law.
 FAILURES = (ArithmeticError, LookupError, RuntimeError, TypeError, ValueError)
 
@@ -77,6 +81,11 @@ class Outline:
         """Whether the law has no tail of its own, or one that would integrate a slow density."""
         slow_density = self.slow or "tukeylambda" in self._written
         return not hasattr(self.law, "sf") or (slow_density and hasattr(self.law, "ccdf"))
+
+    @property
+    def known_error(self) -> float:
+        """The absolute error in a probability that is allowed for, whatever a survey finds."""
+        return _SEMICIRCULAR_ERROR if "semicircular" in self._written else 0.0
 
     @property
     def truncated(self) -> bool:

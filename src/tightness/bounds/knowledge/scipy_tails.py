@@ -79,7 +79,7 @@ class Tail:
     @cached_property
     def noise(self) -> float:
         """The absolute error that is allowed for in every tail probability."""
-        return self._survey[2]
+        return max(self._survey[2], self.outline.known_error)
 
     @cached_property
     def least(self) -> float:
