@@ -4,8 +4,10 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
-from scipy import stats
+import threadpoolctl
+from scipy import optimize, stats
 
+import tightness as tn
 from tightness.bounds.knowledge.risks import Risk
 from tightness.bounds.knowledge.scipy_outlines import Outline
 from tightness.bounds.knowledge.scipy_tails import Tail
@@ -58,3 +60,20 @@ def test_only_equal_laws_share_their_work():
 def test_sums_are_sorted_as_numpy_sorts_them(change):
     sums = change(np.random.default_rng(0).normal(size=300))
     assert (_rising(sums, np.arange(300)) == np.argsort(sums)).all()
+
+
+def test_the_descent_runs_on_fewer_threads_and_gives_them_back(monkeypatch):
+    during, minimize = [], optimize.minimize
+
+    def threads():
+        return sum(pool["num_threads"] for pool in threadpoolctl.threadpool_info())
+
+    def watched(*arguments, **options):
+        during.append(threads())
+        return minimize(*arguments, **options)
+
+    monkeypatch.setattr(optimize, "minimize", watched)
+    with threadpoolctl.threadpool_limits(2):
+        before = threads()
+        tn.Sum([stats.norm(), stats.expon()]).quantile(0.9)
+        assert max(during) < before == threads()

@@ -17,6 +17,7 @@ from tightness import _progress
 from tightness.bounds.arithmetic import Array
 from tightness.bounds.certificates.risks import ROUNDING
 from tightness.bounds.knowledge.risks import Risk, Table, tops
+from tightness.bounds.solvers import interior
 
 _JUMPS = 20  # the most tables, and jumps of each, at which a window is started
 _NARROWEST = 1e-7  # of the budget: in a narrower window the table's integrals cancel
@@ -63,6 +64,7 @@ class Tables:
         """The first of the :meth:`candidates`."""
         return self.candidates(budget)[0]
 
+    @interior.one_thread()  # on shared cores, L-BFGS-B spends most of its time waiting for threads
     def candidates(self, budget: float, jumps: bool = False) -> list[tuple[float, Array]]:
         """Good windows whose sizes add up to the budget, each after about the bound that it gives.
 
