@@ -164,6 +164,22 @@ def test_a_level_next_to_0_or_1_keeps_the_truth_in_its_bracket(digits, side, n):
     assert bound.attained is None if digits >= 16 else sign * bound.attained <= truth
 
 
+@pytest.mark.parametrize("digits", [11, 13, 16])
+def test_an_atom_far_from_the_level_does_not_spoil_the_bracket(digits):
+    loss = tn.Sum([stats.norm(), 0.3], [1, 0])
+    bound = loss.quantile(1 - Fraction(1, 10**digits), "lower")
+    assert bound.value <= stats.norm.isf(10.0**-digits) and tn.verify(bound)
+    assert (
+        bound.attained is None if digits == 16 else stats.norm.isf(10.0**-digits) <= bound.attained
+    )
+
+
+def test_a_level_next_to_1_may_tie_with_an_atom():
+    rest = Fraction(1, 10**11)
+    bound = tn.Sum([stats.uniform(), rest], [1, 100]).quantile(1 - rest, "lower")
+    assert bound.attained == pytest.approx(1) and tn.verify(bound)
+
+
 OBSERVED = np.random.default_rng(0).lognormal(size=(30, 2))
 
 

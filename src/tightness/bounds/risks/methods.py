@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from fractions import Fraction
 
 import numpy as np
 
 from tightness.bounds.certificates.risks import Knots, Windows, allowance, edge_of, window_total
-from tightness.bounds.knowledge.risks import Risk, Risks, tops
+from tightness.bounds.knowledge.risks import Risk, Risks, Table, tops
 from tightness.bounds.laws.rearranged import Rearranged, crossing, floors, rearranged
 from tightness.bounds.question import Question
 from tightness.bounds.result import Bound, beside
@@ -66,7 +66,7 @@ def quantile(question: Question) -> Bound:
     if risks.atomic:  # the table smooths the jump at an atom, which may lie just at the level
         sizes = min((own for _, own in found), key=lambda own: window_total(terms, own, cells // 2))
     proof = Windows(sizes[0], sizes[1:], cells // 2)
-    share = _share(question)
+    share = _share(question, terms)
 
     def law() -> Rearranged | None:
         heights = floors(terms, share, cells)
@@ -80,14 +80,17 @@ def quantile(question: Question) -> Bound:
     )
 
 
-def _share(question: Question) -> float:
+def _share(question: Question, terms: Sequence[Risk]) -> float:
     """The share of outcomes to rearrange. Close to 1, the nearest float may fall short of it."""
     share = question.objective.share(question.sign)
     nearest = float(share)
-    if question.sign < 0 and question.knowledge.atomic:  # an atom at the level is rounded alike
+    if share - Fraction(nearest) <= question.objective.tie:
         return nearest
-    short = share - Fraction(nearest) > question.objective.tie
-    return math.nextafter(nearest, 1) if short else nearest
+    above = math.nextafter(nearest, 1)
+    # An atom at the level was rounded as the level was, and the next float would step over it.
+    tables = (term for term in terms if isinstance(term.law, Table))
+    tied = question.sign < 0 and any(term.top(nearest) != term.top(above) for term in tables)
+    return nearest if tied else above
 
 
 def tail(question: Question) -> Bound:
